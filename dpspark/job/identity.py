@@ -3,9 +3,13 @@
 import os
 from dataclasses import fields
 
+from dpspark.io.options import ReadOptions
+from dpspark.io.reading import names_a_table
 from dpspark.job.settings import Job
 from dpspark.release.folders import canonical_location
 from dpspark.settings import Identity, is_default, settings_of
+
+TABLES = ("edges", "vertices", "target_vertices", "public_labels")
 
 
 def identity_of(job: Job) -> dict[str, object]:
@@ -23,11 +27,21 @@ def identity_of(job: Job) -> dict[str, object]:
     for item, declared in settings_of(Job):
         value = getattr(job, item.name)
         if declared.identity is not Identity.NOTHING and not is_default(item, value):
-            identity[item.name] = _kept(value, declared.identity)
+            identity[item.name] = _kept(job, item.name, declared.identity)
     return identity
 
 
-def _kept(value: object, kind: Identity) -> object:
-    if kind is Identity.PLACE:
-        return canonical_location(value) if isinstance(value, str | os.PathLike) else "an object"
-    return "given" if kind is Identity.PRESENCE else value
+def _kept(job: Job, name: str, kind: Identity) -> object:
+    value = getattr(job, name)
+    if kind is not Identity.PLACE:
+        return "given" if kind is Identity.PRESENCE else value
+    if not isinstance(value, str | os.PathLike):
+        return "an object"
+    place = os.fspath(value)
+    naming = ReadOptions(input_format="table" if str(job.input_format).lower() == "table" else None)
+    if name in TABLES and names_a_table(place, naming, of_edges=name == "edges"):
+        return place
+    # Each of YARN's attempts has a new working folder.
+    if "CONTAINER_ID" in os.environ and ":/" not in place:
+        return os.path.normpath(place)
+    return canonical_location(place)

@@ -2,6 +2,7 @@
 
 import inspect
 from dataclasses import fields
+from types import SimpleNamespace
 
 import pytest
 
@@ -9,6 +10,7 @@ import dpspark
 from dpspark.cli.detect import command
 from dpspark.job.identity import identity_of
 from dpspark.job.settings import Job
+from dpspark.privacy.ledger.repeats import differences
 from dpspark.settings import Identity, settings_of
 
 BASE = {"edges": "/edges", "vertices": "/vertices", "epsilon": 1.0, "output": "/out"}
@@ -47,6 +49,32 @@ def test_a_default_is_not_kept_so_that_a_new_setting_breaks_no_repeat():
         "parameters": {},
         "format": "parquet",
     }
+
+
+@pytest.mark.parametrize(
+    ("places", "variables", "is_same"),
+    [
+        ({"edges": "table:lake.calls", "vertices": "table:lake.people"}, {}, True),
+        ({"edges": "lake.calls", "vertices": "lake.people", "input_format": "table"}, {}, True),
+        ({"edges": "calls/day=3", "output": "groups"}, {"CONTAINER_ID": "container_1_0001_02_000001"}, True),
+        ({"edges": "calls/day=3"}, {}, False),
+        ({"edges": "lake.calls", "input_format": "table", "output": "groups"}, {}, False),
+    ],
+)
+def test_the_working_folder_counts_only_where_it_says_what_is_meant(
+    tmp_path, monkeypatch, places, variables, is_same
+):
+    for name, value in variables.items():
+        monkeypatch.setenv(name, value)
+    here = identity_of(Job(**BASE | places))
+    monkeypatch.chdir(tmp_path)
+    assert (identity_of(Job(**BASE | places)) == here) == is_same
+
+
+def test_a_table_that_a_ledger_stored_as_a_path_is_the_same_table():
+    attempt = SimpleNamespace(settings={"edges": "/jobs/table:lake.calls"})
+    assert differences(None, attempt, {"edges": "table:lake.calls"}) == []
+    assert differences(None, attempt, {"edges": "table:calls"})
 
 
 def test_params_are_the_methods_own_arguments():

@@ -15,9 +15,15 @@ def differences(account: Account, attempt: Attempt, now: Settings) -> list[str]:
         f"{name} was {then.get(name, 'not set')} and is now {now.get(name, 'not set')}"
         for name in sorted(then.keys() | now.keys())
         if then.get(name) != now.get(name)
+        and not _had_the_working_folder(then.get(name), now.get(name))
         and not (name == "parameters" and _same_parameters(attempt, now[name]))
         and not (name in EARLIER_RELEASES and _came_later(account, attempt, now.get(name)))
     ]
+
+
+def _had_the_working_folder(then: object, now: object) -> bool:
+    """Ledgers hold tables' names that were stored as paths."""
+    return isinstance(then, str) and then.startswith("/") and then.endswith(f"/{now}")
 
 
 def _same_parameters(attempt: Attempt, now: Settings) -> bool:
