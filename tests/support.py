@@ -52,8 +52,8 @@ def run(method, edges, epsilon, seed=0):
 
 def small_rounds(monkeypatch):
     """A graph of a few thousand edges then chooses in a few rounds. Only the driver cuts a pass."""
-    sizes = {"LARGEST_SEQUENTIAL_LOAD": 500, "HEAD_LOAD": 2000, "CHUNK_LOAD": 400, "EQUAL_ROUNDS": 3}
-    for name, size in (sizes | {"GROWTH": 0.5}).items():
+    loads = {"LARGEST_SEQUENTIAL_LOAD": 500, "HEAD_LOAD": 2000, "ROUND_LOAD": 1000, "CHUNK_LOAD": 400}
+    for name, size in (loads | {"EQUAL_ROUNDS": 3, "GROWTH": 0.5}).items():
         monkeypatch.setattr(rounds, name, size)
 
 

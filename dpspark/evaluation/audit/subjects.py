@@ -159,7 +159,7 @@ def _changed(measurement: Any, **changes: object) -> Measurement[Any] | None:
     return replace(measurement, **changes) if changes.keys() <= vars(measurement).keys() else None
 
 
-def _small_rounds(later_end: int, weights: Weights, first: int) -> Rounds:
+def _small_rounds(later_end: int, weights: Weights, first: int, _has_head: bool) -> Rounds:
     """A head that chooses in sequence, and rounds in which each vertex is a chunk. One starts at that end."""
     end = int(weights.starts[-1])
     bounds = np.append(first, np.arange(min(first + max((end - first) // 4, 1), end), end + 1))

@@ -14,7 +14,6 @@ from dpspark.methods.modcascade.merging import Merge
 from dpspark.methods.modcascade.ranking import Ranking
 from dpspark.methods.modcascade.rule import Rule
 from dpspark.privacy.measurements.cascade import Leanings, Revision
-from dpspark.privacy.measurements.rounds import LARGEST_SEQUENTIAL_LOAD
 from dpspark.privacy.measurements.sparse_filter import HighPass
 
 MOST_LABELS = 512
@@ -107,9 +106,7 @@ class Schedule:
 
     @cached_property
     def head_size(self) -> int:
-        """A core that takes rounds has no head, as each stage costs a scan of all edges."""
-        volume = self.ranking.volume * self._share(self.core_size)
-        if self.flipped_core or volume > LARGEST_SEQUENTIAL_LOAD:
+        if self.flipped_core:
             return 0
         size = self._size_at(self.rule.head_share * self._share(self.core_size))
         return size if size > self.label_count else 0

@@ -130,7 +130,7 @@ class _Choices:
     label_count: int
     leanings: Leanings
     epsilon: float
-    cut: Callable[[Weights, int], Rounds] = field(default=Rounds.of, kw_only=True)
+    cut: Callable[[Weights, int, bool], Rounds] = field(default=Rounds.of, kw_only=True)
     """Any cut costs the same ε. The audit passes one that makes rounds of a small graph."""
 
     def _vote(
@@ -150,8 +150,11 @@ class _Choices:
         spans = np.ones(self.label_count, dtype=np.int64) if spans is None else spans
         weights = self.weights
         volumes = _with_children(weights.by_label(self.held, len(spans)), spans)
-        # Those who revise hear only later vertices, and heed no volumes, so none need wait for another.
-        rounds = self.cut(weights, first) if end is None else self.cut(weights.of_first(end), 0).all_at_once()
+        if end is None:
+            rounds = self.cut(weights, first, first == len(self.held))
+        else:
+            # Those who revise hear only later vertices, and heed no volumes, so none need wait for another.
+            rounds = self.cut(weights.of_first(end), 0, False).all_at_once()
         per_mass = int(strength * kernels.cascade.UNITS_PER_NAT) // edges.unit_mass
         leanings = self.leanings
 

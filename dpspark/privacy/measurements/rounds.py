@@ -8,11 +8,13 @@ from dpspark.arrays import AnyInts, Floats, Ints, run_starts, slices_of
 
 LARGEST_SEQUENTIAL_LOAD = 2**24
 """About eight million edges. Below it, a round's overhead costs more than its parallel tasks save."""
-HEAD_LOAD = 2**22
+HEAD_LOAD = 2**25
+"""Where labels first take root, which rounds would disturb most. Its vertices hear only each other."""
+ROUND_LOAD = 2**21
 CHUNK_LOAD = 2**19
 MOST_CHUNKS = 2**15
-EQUAL_ROUNDS = 96
-"""A quarter as many lose up to .04 of modularity on sparse graphs."""
+EQUAL_ROUNDS = 64
+"""Fewer lose more than .01 of modularity on sparse graphs."""
 GROWTH = 0.15
 """A round is at most this share of all before it, so that the early vertices lose few of their few votes."""
 
@@ -67,8 +69,11 @@ class Rounds:
     """Round r is the chunks from starts[r] up to starts[r + 1]."""
 
     @classmethod
-    def of(cls, weights: Weights, first: int) -> "Rounds":
-        """For the positions from `first` on. A vertex's load is its weight, and one for its choice."""
+    def of(cls, weights: Weights, first: int, has_head: bool) -> "Rounds":
+        """For the positions from `first` on. A vertex's load is its weight, and one for its choice.
+
+        A pass in which the first vertices already have voters needs no head.
+        """
         running, end = weights.running(extra=1.0), len(weights)
         done, total = float(np.interp(first, weights.starts, running)), running[-1]
         if total - done <= LARGEST_SEQUENTIAL_LOAD:
@@ -77,9 +82,11 @@ class Rounds:
         chunk_load = max(CHUNK_LOAD, total / MOST_CHUNKS)
         bounds, starts = [first], [0]
         while bounds[-1] < end:
-            is_head = done < HEAD_LOAD
-            load = HEAD_LOAD if is_head else min(GROWTH * done, max(total / EQUAL_ROUNDS, HEAD_LOAD / 2))
-            chunks = 1 if is_head else 2 * int(np.ceil(load / chunk_load / 2))
+            load = max(total / EQUAL_ROUNDS, ROUND_LOAD)
+            load = min(load, GROWTH * max(done, HEAD_LOAD))
+            chunks = 2 * int(np.ceil(load / chunk_load / 2))
+            if has_head and done + load < HEAD_LOAD:
+                load, chunks = HEAD_LOAD - done, 1
             loads = done + load * np.arange(1, chunks + 1) / chunks
             positions = np.ceil(np.interp(loads, running, weights.starts)).astype(np.int64)
             bounds += np.unique(positions[positions > bounds[-1]]).tolist()

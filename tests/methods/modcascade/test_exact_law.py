@@ -1,5 +1,8 @@
 """ModCascade's passes cost what they are charged, and no less, on every input of four vertices."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -92,15 +95,17 @@ CUTS = {
     "in sequence": Rounds(np.array([0, 4]), np.array([0, 1])),
     "a head and a round": Rounds(np.array([0, 1, 3, 4]), np.array([0, 1, 3])),
     "two rounds": Rounds(np.arange(5), np.array([0, 2, 4])),
+    "all at once": Rounds(np.arange(5), np.array([0, 4])),
 }
 
 
+def cut_named(name, weights, first, has_head):
+    return CUTS[name]
+
+
 def one_pass(monkeypatch, kind, cut, inputs):
-    monkeypatch.setattr(Rounds, "of", lambda weights, first: CUTS[cut])
-    steps = [choices(4, PASSES[kind].label_count)]
-    return worst_log_ratio(
-        monkeypatch, inputs, BETA, lambda graph: graph.measure("pass", PASSES[kind]), steps
-    )
+    steps, cut_up = [choices(4, PASSES[kind].label_count)], replace(PASSES[kind], cut=partial(cut_named, cut))
+    return worst_log_ratio(monkeypatch, inputs, BETA, lambda graph: graph.measure("pass", cut_up), steps)
 
 
 @pytest.mark.parametrize(
@@ -113,6 +118,10 @@ def one_pass(monkeypatch, kind, cut, inputs):
 )
 def test_every_kind_of_pass_costs_beta_in_sequence_and_in_rounds(monkeypatch, kind, cut, inputs):
     assert BETA - 1e-6 < one_pass(monkeypatch, kind, cut, inputs) <= BETA
+
+
+def test_the_cut_is_heeded_so_that_first_choices_in_one_round_read_nothing(monkeypatch):
+    assert one_pass(monkeypatch, "first", "all at once", EDGES) == 0
 
 
 @pytest.mark.parametrize("cut", ["in sequence", "two rounds"])

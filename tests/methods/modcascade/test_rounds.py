@@ -23,14 +23,14 @@ def loads(weights, positions):
 
 
 def test_a_small_graph_is_one_sequence():
-    cut = Rounds.of(falling(100_000), 7)
+    cut = Rounds.of(falling(100_000), 7, has_head=True)
     assert (cut.bounds.tolist(), cut.starts.tolist()) == ([7, 100_000], [0, 1])
 
 
-@pytest.mark.parametrize("count", [10**6, 10**7, 5 * 10**8])
+@pytest.mark.parametrize("count", [3 * 10**6, 10**7, 5 * 10**8])
 def test_the_head_does_not_grow_with_the_graph(count):
     weights = falling(count)
-    cut = Rounds.of(weights, 0)
+    cut = Rounds.of(weights, 0, has_head=True)
     assert (cut.bounds[0], cut.bounds[-1]) == (0, weights.starts[-1])
     assert (np.diff(cut.bounds) > 0).all()
     of_rounds = loads(weights, cut.bounds[cut.starts])
@@ -39,8 +39,13 @@ def test_the_head_does_not_grow_with_the_graph(count):
     assert len(of_rounds) < 150
 
 
+def test_no_chunk_is_large_where_every_vertex_hears_all_its_neighbours():
+    weights = falling(10**7)
+    assert loads(weights, Rounds.of(weights, 0, has_head=False).bounds).max() < 1.1 * rounds.CHUNK_LOAD
+
+
 def test_ten_billion_edges_give_256_cores_a_chunk_each():
-    assert np.median(np.diff(Rounds.of(falling(10**9), 0).starts)) >= 256
+    assert np.median(np.diff(Rounds.of(falling(10**9), 0, has_head=True).starts)) >= 256
 
 
 def test_threads_change_no_release(monkeypatch):
