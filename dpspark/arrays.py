@@ -93,9 +93,10 @@ def tally(labels: Labels) -> Ints:
     return sizes
 
 
-def narrowed(labels: Labels) -> Labels:
-    """For labels that travel to every task."""
-    return labels.astype(np.int16) if labels.max(initial=0) < 2**15 else labels.astype(np.int32)
+def narrowed(numbers: AnyInts) -> AnyInts:
+    """In 16, 32 or 64 bits, for numbers that travel between the driver and the tasks."""
+    reach = max(int(numbers.max(initial=0)), -int(numbers.min(initial=0)))
+    return numbers.astype(np.int16 if reach < 2**15 else np.int32 if reach < 2**31 else np.int64)
 
 
 def compacted(numbers: AnyInts) -> tuple[Ints, NDArray[np.int32]]:

@@ -1,27 +1,23 @@
 """The Spark engine: the edges in a cached DataFrame of packed rows, and `mapInArrow` for tasks."""
 
-from collections.abc import Iterator
-from contextlib import ExitStack
 from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from pyspark import StorageLevel
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as sql
 
-from dpspark.arrays import Ints, concatenate
+from dpspark.arrays import Ints
 from dpspark.engines import blobs
 from dpspark.engines.canonical import blocks_of, in_order, read_only
 from dpspark.engines.spark_errors import clear_errors
-from dpspark.engines.spark_rounds import Replica, Sent, sender, shuffled_once
+from dpspark.engines.spark_rounds import Round, play
 from dpspark.engines.spark_slots import slots_for
-from dpspark.engines.spark_tasks import Batches, on_executors
-from dpspark.io.spark.parcels import is_classic
-from dpspark.privacy.edge_store import Keyed, Learner, RoundTask, Route, Task
+from dpspark.engines.spark_tasks import Batches, on_chunks, on_executors
+from dpspark.privacy.edge_store import Learner, RoundTask, Route, Task
 
 EDGES_PER_BLOCK = 2**22
-KEYS_PER_RESULT_ROW = 2**18
 
 
 class Layout(NamedTuple):
@@ -44,7 +40,7 @@ class SparkEdges:
     def map_chunks(self, route: Route, bounds: Ints, task: Task) -> list[Ints]:
         chunks = range(len(bounds) - 1)
         gathered = self._gathered(route, bounds, np.arange(len(chunks)) % self._partitions)
-        return list(self._run(gathered, chunks, task).values())
+        return list(on_chunks(gathered, self.unit_mass > 1, chunks, task).values())
 
     def in_rounds(
         self, route: Route, bounds: Ints, starts: Ints, standing: Learner, task: RoundTask[Learner]
@@ -60,37 +56,12 @@ class SparkEdges:
         firsts = np.append(0, np.cumsum(widths))
         partition_of = np.concatenate([np.arange(size) for size in sizes]) % np.repeat(widths, sizes)
         gathered = self._gathered(route, bounds, partition_of + np.repeat(firsts[:-1], sizes))
-        with clear_errors(), sender(self._spark) as send, ExitStack() as cleanup:
-            if is_classic(self._spark):
-                run_in = shuffled_once(gathered, self.unit_mass > 1)
-            else:
-                run_in, gathered = None, gathered.persist(StorageLevel.MEMORY_AND_DISK)
-                cleanup.callback(gathered.unpersist)
-            replica: Sent[Replica[Learner]] = send(Replica(standing))
-            learned: list[Sent[dict[int, Ints]]] = []
-
-            def run_task(chunk: int, keys: Keyed) -> Ints:
-                return task(replica.value.after(learned), chunk, keys)
-
-            for number in range(len(sizes)):
-                chunks, partitions = (range(*ends[number : number + 2]) for ends in (starts, firsts))
-                if run_in is None:
-                    rows = gathered.where(f"chunk >= {chunks.start} AND chunk < {chunks.stop}")
-                    results = self._run(rows, chunks, run_task)
-                else:
-                    results = run_in(partitions, run_task)
-                learned.append(send({chunk: results[chunk] for chunk in chunks}))
-                for chunk in chunks:
-                    standing.learn(chunk, results[chunk])
-
-    def _run(self, gathered: DataFrame, chunks: range, task: Task) -> dict[int, Ints]:
-        has_masses = self.unit_mass > 1
-
-        def run_tasks(batches: Batches) -> Batches:
-            for chunk, keys in _sorted_chunks(batches, has_masses):
-                yield from blobs.to_rows(task(chunk, keys), chunk, keys_per_row=KEYS_PER_RESULT_ROW)
-
-        return _collect(on_executors(gathered, run_tasks), chunks)
+        rounds = [
+            Round(range(*chunks), range(*own))
+            for chunks, own in zip(pairwise(starts), pairwise(firsts), strict=True)
+        ]
+        with clear_errors():
+            play(rounds, gathered, self.unit_mass > 1, standing, task)
 
     def _gathered(self, route: Route, bounds: Ints, partition_of: Ints) -> DataFrame:
         """The keys, with each chunk's in the partition given, and the chunks of a partition in order."""
@@ -118,17 +89,3 @@ class SparkEdges:
         return chunks.withColumn("slot", listed[sql.col("id").cast("int")]).selectExpr(
             "int(slot) AS slot", "int(id) AS chunk", "0 AS piece", "X'' AS data"
         )
-
-
-def _sorted_chunks(batches: Batches, has_masses: bool) -> Iterator[tuple[int, Keyed]]:
-    for chunk, parts in blobs.chunks_of(batches):
-        yield chunk, in_order([blobs.from_words(part, has_masses) for part in parts], has_masses)
-
-
-def _collect(results: DataFrame, chunks: range) -> dict[int, Ints]:
-    with clear_errors():
-        rows = results.collect()
-    pieces: dict[int, list[Ints]] = {chunk: [] for chunk in chunks}
-    for row in sorted(rows, key=lambda row: row.piece):
-        pieces[row.chunk].append(np.frombuffer(row.data, dtype=np.int64))
-    return {chunk: parts[0] if len(parts) == 1 else concatenate(parts) for chunk, parts in pieces.items()}

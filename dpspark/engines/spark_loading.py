@@ -39,6 +39,10 @@ def spark_edges(spark: SparkSession, source: SparkInput, bounding: Bounding[Any]
         listed = cached(_listed(source, bounding))
         layout = _check_and_size(spark, listed)
         edges = cached(_bounded(listed, layout.partitions, bounding))
+        if layout.partitions > layout.cores:
+            with clear_errors():
+                edges.count()
+            listed.unpersist()
         yield SparkEdges(spark, len(source.vertices), edges, layout, bounding.unit_mass)
 
 

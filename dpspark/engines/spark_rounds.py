@@ -10,18 +10,18 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
-from pyspark import cloudpickle
-from pyspark.sql import DataFrame, SparkSession
+from pyspark import StorageLevel, cloudpickle
+from pyspark.sql import DataFrame
 
 from dpspark.arrays import Ints
 from dpspark.engines import blobs
 from dpspark.engines.canonical import in_order
-from dpspark.engines.spark_tasks import packed
-from dpspark.io.spark.parcels import is_classic
-from dpspark.privacy.edge_store import Learner, Task
+from dpspark.engines.spark_tasks import on_chunks, packed
+from dpspark.io.spark.parcels import is_classic, raw_rows
+from dpspark.privacy.edge_store import Keyed, Learner, RoundTask, Task
 
 Value = TypeVar("Value", covariant=True)
 
@@ -34,6 +34,16 @@ class Sent(Protocol[Value]):
 @dataclass(frozen=True)
 class _Enclosed(Generic[Value]):
     value: Value
+
+
+class Round(NamedTuple):
+    chunks: range
+    partitions: range
+
+
+class _Stage(NamedTuple):
+    send: Callable[[Any], Sent[Any]]
+    run: Callable[[Round, Task], dict[int, Ints]]
 
 
 class Replica(Generic[Learner]):
@@ -59,46 +69,65 @@ class Replica(Generic[Learner]):
         return self._standing
 
 
+def play(
+    rounds: list[Round], gathered: DataFrame, has_masses: bool, standing: Learner, task: RoundTask[Learner]
+) -> None:
+    stage_for = _on_classic if is_classic(gathered.sparkSession) else _on_connect
+    with stage_for(gathered, has_masses) as stage:
+        replica: Sent[Replica[Learner]] = stage.send(Replica(standing))
+        learned: list[Sent[dict[int, Ints]]] = []
+
+        def run_task(chunk: int, keys: Keyed) -> Ints:
+            return task(replica.value.after(learned), chunk, keys)
+
+        for this in rounds:
+            results = stage.run(this, run_task)
+            learned.append(stage.send({chunk: results[chunk] for chunk in this.chunks}))
+            for chunk in this.chunks:
+                standing.learn(chunk, results[chunk])
+
+
 @contextmanager
-def sender(spark: SparkSession) -> Iterator[Callable[[Any], Sent[Any]]]:
-    """Sends a value to each executor once."""
-    if not is_classic(spark):
-        yield _Enclosed
-        return
-    broadcasts = []
+def _on_connect(gathered: DataFrame, has_masses: bool) -> Iterator[_Stage]:
+    def run(this: Round, task: Task) -> dict[int, Ints]:
+        rows = cached.where(f"chunk >= {this.chunks.start} AND chunk < {this.chunks.stop}")
+        return on_chunks(rows, has_masses, this.chunks, task)
+
+    cached = gathered.persist(StorageLevel.MEMORY_AND_DISK)
+    try:
+        yield _Stage(_Enclosed, run)
+    finally:
+        cached.unpersist()
+
+
+@contextmanager
+def _on_classic(gathered: DataFrame, has_masses: bool) -> Iterator[_Stage]:
+    """An RDD of bytes needs no query plan for each round. A lost shuffle file is computed again."""
+    spark, broadcasts = gathered.sparkSession, []
+    context = spark.sparkContext
 
     def send(value: Any) -> Sent[Any]:
-        broadcasts.append(spark.sparkContext.broadcast(value))
+        broadcasts.append(context.broadcast(value))
         return broadcasts[-1]
 
-    try:
-        yield send
-    finally:
-        for broadcast in broadcasts:
-            broadcast.destroy()
-
-
-def shuffled_once(rows: DataFrame, has_masses: bool) -> Callable[[range, Task], dict[int, Ints]]:
-    """Runs a task on the chunks in some partitions of `rows`, in a classic session.
-
-    As an RDD of bytes, which needs no query plan for each round. A lost shuffle file is computed again.
-    """
-    from pyspark import RDD
-    from pyspark.serializers import NoOpSerializer
-
-    spark = rows.sparkSession
-    context: Any = spark.sparkContext
-    encoders = context._jvm.org.apache.spark.sql.Encoders
-    as_bytes = getattr(rows.selectExpr("concat(data, binary(lpad(string(chunk), 8, '0')))")._jdf, "as")
-    shuffled: RDD[bytes] = RDD(as_bytes(encoders.BINARY()).javaRDD(), context, NoOpSerializer())
-
-    def run(partitions: range, task: Task) -> dict[int, Ints]:
+    def run(this: Round, task: Task) -> dict[int, Ints]:
         def run_tasks(items: Iterator[bytes]) -> Iterator[tuple[int, Ints]]:
             for chunk, pieces in groupby(items, key=lambda item: item[-8:]):
                 words = np.frombuffer(b"".join(item[:-8] for item in pieces), dtype=np.int64)
                 keys = in_order([blobs.from_words(words, has_masses)], has_masses)
                 yield int(chunk), task(int(chunk), keys)
 
-        return dict(context.runJob(shuffled, packed(spark, run_tasks), list(partitions)))
+        return dict(context.runJob(shuffled, packed(spark, run_tasks), list(this.partitions)))
 
-    return run
+    def load_kernels(_: Iterator[int]) -> Iterator[None]:
+        in_order([blobs.from_words(np.zeros(2, dtype=np.int64), has_masses)], has_masses)
+        yield None
+
+    # An RDD has Python workers of its own. Rounds widen one by one, and each would wait for more to start.
+    context.range(context.defaultParallelism).mapPartitions(packed(spark, load_kernels)).collect()
+    shuffled = raw_rows(gathered.selectExpr("concat(data, binary(lpad(string(chunk), 8, '0')))"))
+    try:
+        yield _Stage(send, run)
+    finally:
+        for broadcast in broadcasts:
+            broadcast.destroy()

@@ -12,10 +12,15 @@ from pyspark import cloudpickle
 from pyspark.sql import DataFrame, SparkSession
 
 from dpspark import version
+from dpspark.arrays import Ints, concatenate
 from dpspark.engines import blobs
+from dpspark.engines.canonical import in_order
+from dpspark.engines.spark_errors import clear_errors
 from dpspark.io.spark.parcels import parcel
+from dpspark.privacy.edge_store import Task
 
 LARGE_BYTES = 2**20
+KEYS_PER_RESULT_ROW = 2**18
 
 Batches: TypeAlias = Iterator[pa.RecordBatch]
 Fetch: TypeAlias = Callable[[], Any]
@@ -27,6 +32,22 @@ _sent: dict[tuple[int, int], Fetch] = {}
 
 def on_executors(frame: DataFrame, function: Callable[[Batches], Batches]) -> DataFrame:
     return frame.mapInArrow(packed(frame.sparkSession, function), blobs.SCHEMA)
+
+
+def on_chunks(gathered: DataFrame, has_masses: bool, chunks: range, task: Task) -> dict[int, Ints]:
+    """The task's result for each chunk, from rows that are sorted by chunk."""
+
+    def run_tasks(batches: Batches) -> Batches:
+        for chunk, parts in blobs.chunks_of(batches):
+            keys = in_order([blobs.from_words(part, has_masses) for part in parts], has_masses)
+            yield from blobs.to_rows(task(chunk, keys), chunk, keys_per_row=KEYS_PER_RESULT_ROW)
+
+    with clear_errors():
+        rows = on_executors(gathered, run_tasks).collect()
+    pieces: dict[int, list[Ints]] = {chunk: [] for chunk in chunks}
+    for row in sorted(rows, key=lambda row: row.piece):
+        pieces[row.chunk].append(np.frombuffer(row.data, dtype=np.int64))
+    return {chunk: parts[0] if len(parts) == 1 else concatenate(parts) for chunk, parts in pieces.items()}
 
 
 def packed(

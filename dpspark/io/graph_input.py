@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
     from dpspark.io.arrow_arrays import Array
+    from dpspark.io.ids.sent import SentIds
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,8 @@ class Vertices:
     """The caller's own objects in the same order, where `ids` only stand for them."""
     first_target: int | None = None
     """In a two-mode graph, where the source side's ids end and the target side's start."""
+    sent: SentIds | None = None
+    """If Spark's executors have the ids at hand."""
 
     def __len__(self) -> int:
         return len(self.ids)

@@ -21,6 +21,7 @@ from dpspark.io.ids.mapped import in_slices
 from dpspark.io.ids.nodes import vertices_of
 from dpspark.io.ids.numbering import Numbering
 from dpspark.io.ids.rules import exact_integers, two_sides, vertex_ids
+from dpspark.io.ids.sent import IDS_PER_SLICE, SentIds
 from dpspark.io.labels import match_ids, read_labels, read_public_labels
 from dpspark.io.limits import MIB
 from dpspark.io.options import ReadOptions
@@ -43,6 +44,7 @@ __all__ = [
     "Input",
     "check_input",
     "match_ids",
+    "names_a_table",
     "needs_spark",
     "open_input",
     "read_labels",
@@ -89,6 +91,11 @@ def needs_spark(edges: object, vertices: object, options: ReadOptions) -> bool:
     )
 
 
+def names_a_table(path: str, options: ReadOptions, *, of_edges: bool) -> bool:
+    """Whether this is a catalog's name, and no place in a file system."""
+    return opening.table_name(path, options if of_edges else _vertex_options(path, options)) is not None
+
+
 def session_of(edges: Any, *tables: Any) -> SparkSession | None:
     frames = (edges.edges if opening.is_graph_frame(edges) else edges, *tables)
     return next((frame.sparkSession for frame in frames if opening.is_spark_frame(frame)), None)
@@ -127,14 +134,15 @@ def read_spark(spark: SparkSession, edges: object, vertices: object, options: Re
     if known is None:
         known = Vertices(ids_on_spark(source, request), from_edges=True)
     numbering, parse, name = request.known or Numbering(known.ids), source.parse, source.name
-    if numbering.travelling_bytes > IDS_IN_A_PLAN_BYTES:
-        numbering.travel_by([parcel(spark, part) for part in in_slices(known.ids, MOST_HELD_IDS)])
+    if numbering.sent is None and known.ids.nbytes > IDS_IN_A_PLAN_BYTES:
+        slices = [parcel(spark, part) for part in in_slices(known.ids, IDS_PER_SLICE)]
+        numbering.sent = SentIds(slices, IDS_PER_SLICE)
     from_text = source.from_text or known.from_edges
 
     def number(batches: Iterator[pa.RecordBatch]) -> Iterator[Rows]:
         return numbered(well_formed(parse(batches), request, name), numbering, request, from_text)
 
-    return SparkInput(known, source.rows, number, source.description)
+    return SparkInput(replace(known, sent=numbering.sent), source.rows, number, source.description)
 
 
 def _open(

@@ -115,13 +115,13 @@ def _conclude(
     answer: tuple[Vertices, Contents] | NoisyRefusalError,
 ) -> tuple[Vertices, Contents]:
     """All endings take one way through the ledger, or a failure on that way would tell which it was."""
-    contents = None if isinstance(answer, NoisyRefusalError) else answer[1]
+    vertices, contents = (None, None) if isinstance(answer, NoisyRefusalError) else answer
     withheld = False
     if contents is not None:
         withheld = job.on_noise == "fail" and contents.manifest["quality"]["verdict"] == NOISE
         if entry is not None:
             contents = replace(contents, manifest=entry.signed(contents.manifest))
-    _publish(job, entry, None if withheld else destination, contents, withheld)
+    _publish(job, entry, None if withheld else destination, contents, vertices, withheld)
     if isinstance(answer, NoisyRefusalError):
         raise answer
     assert contents is not None
@@ -135,14 +135,15 @@ def _publish(
     entry: LedgerRun | None,
     destination: Destination | None,
     contents: Contents | None,
+    vertices: Vertices | None,
     withheld: bool,
 ) -> None:
     manifest = None if contents is None else contents.manifest
     try:
         with nullcontext() if entry is None else entry.publishing(manifest, withheld=withheld):
-            if destination is not None and contents is not None:
+            if destination is not None and contents is not None and vertices is not None:
                 log.info("Writing the release")
-                destination.publish(contents, job.format)
+                destination.publish(contents, job.format, vertices.sent)
     except LostLockError:
         if entry is None or destination is None or contents is None:
             raise

@@ -18,7 +18,7 @@ from dpspark.release.folders import URI, Folder, canonical_location, open_folder
 from dpspark.release.folders.local import LocalFolder
 
 if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
+    from pyspark.sql import DataFrame, SparkSession
 
     from dpspark.privacy.ledger.accounts import Attempt
 
@@ -87,6 +87,10 @@ class Fenced(Folder):
     def write(self, name: str, content: bytes) -> None:
         self._check()
         self._folder.write(name, content)
+
+    def write_lines(self, subfolder: str, lines: Callable[[], DataFrame], ending: str) -> list[str]:
+        self._check()
+        return self._folder.write_lines(subfolder, lines, ending)
 
     def move(self, source: str, target: str) -> None:
         self._check()

@@ -1,9 +1,17 @@
-"""Edges between vertices as edges between their positions or their labels."""
+"""The positions of vertices, and edges between vertices as edges between their positions or their labels."""
 
 import numpy as np
 
 from dpspark.arrays import LOW_HALF, AnyInts, Edges, Ints
 from dpspark.kernels.jit import kernel
+
+
+@kernel
+def deal(places: AnyInts, tops: Ints, piles: AnyInts, dealt: AnyInts) -> None:
+    """Each entry takes the next of its pile's places, which start at `tops`."""
+    for index, pile in enumerate(piles):
+        dealt[index] = places[tops[pile]]
+        tops[pile] += 1
 
 
 @kernel

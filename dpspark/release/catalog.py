@@ -15,6 +15,8 @@ from dpspark.release.writers import spark_frame
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
+    from dpspark.release.sent_table import SentTable
+
 LAKES = ("delta", "iceberg")
 WHOLE = {"partitionOverwriteMode": "static"}
 
@@ -53,11 +55,11 @@ class CatalogTable:
                     "that the new release fills. Name one without partitions, or a Delta or Iceberg table."
                 )
 
-    def replace(self, table: pa.Table) -> None:
+    def replace(self, table: pa.Table | SentTable) -> None:
         from pyspark.sql.functions import lit
 
         with self._explained(DpsparkError):
-            rows = spark_frame(self._spark, table)
+            rows = spark_frame(self._spark, table) if isinstance(table, pa.Table) else table.rows()
             writer = rows.write.mode("overwrite")
             if not self.exists():
                 writer.saveAsTable(self.name)

@@ -16,6 +16,7 @@ from __future__ import annotations
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import TYPE_CHECKING
 
 from dpspark.errors import DpsparkError, InputError
@@ -29,10 +30,14 @@ from dpspark.release.layout import MANIFEST, PARTS_FOLDER, REPORT, SIDE_FOLDER
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
+    from dpspark.io.ids.sent import SentIds
+    from dpspark.release.sent_table import SentTable
+
 # Spark, Hive and pyarrow skip names that start with an underscore.
 STAGING = "_dpspark"
 NEW = f"{STAGING}/new/"
 EARLIER = f"{STAGING}/earlier/"
+FROM_EXECUTORS = f"{STAGING}/from-executors"
 TABLE_NOTE = f"{STAGING}/table.json"
 MANIFEST_IN_TRANSIT = f"{STAGING}/in-transit.json"
 
@@ -48,6 +53,7 @@ class Destination:
     ) -> None:
         self._folder = folder
         self._overwrite = overwrite
+        self._spark = spark
         self._table = CatalogTable(spark, table_name) if spark is not None and table_name else None
 
     def recover(self) -> None:
@@ -79,13 +85,14 @@ class Destination:
         if self._table is not None:
             self._table.check(self._overwrite)
 
-    def publish(self, contents: Contents, format: str) -> None:
+    def publish(self, contents: Contents, format: str, sent_ids: SentIds | None = None) -> None:
+        """With `sent_ids`, the executors write a table of several parts."""
         try:
             with self._folder.locked(create=True):
                 self._recover()
                 self._check_contents()
                 try:
-                    self._swap_in(contents, format)
+                    self._swap_in(contents, format, sent_ids)
                 finally:
                     # What cannot be tidied now, the next run tidies.
                     with suppress(OSError, DpsparkError):
@@ -96,14 +103,38 @@ class Destination:
                 "is lost. Mend that and run again."
             ) from None
 
-    def _stage(self, contents: Contents, format: str) -> None:
-        """Puts each of `layout.data_files` under NEW. Their order, and who writes them, do not matter."""
-        for name, content in layout.encode(contents, format):
-            self._folder.write(NEW + name, content)
+    def _stage(self, contents: Contents, format: str, sent: SentTable | None) -> None:
+        """Puts each of `layout.data_files` under NEW."""
+        if sent is None or not self._staged_by_executors(contents, format, sent):
+            for name, content in layout.encode_parts(contents, format):
+                self._folder.write(NEW + name, content)
+        for name, table in contents.side_tables.items():
+            self._folder.write(NEW + layout.side_file(name, format), layout.encode_table(table, format))
 
-    def _swap_in(self, contents: Contents, format: str) -> None:
-        folder = self._folder
-        self._stage(contents, format)
+    def _staged_by_executors(self, contents: Contents, format: str, sent: SentTable) -> bool:
+        """Spark's writer of text is its only one that takes bytes as they are, so one part is checked."""
+        folder, names = self._folder, list(layout.parts(contents.manifest, format))
+        try:
+            written = folder.write_lines(FROM_EXECUTORS, partial(sent.files, format), layout.ENDINGS[format])
+            if not written:
+                return False
+            _, expected = next(layout.encode_parts(contents, format))
+            if len(written) != len(names) or folder.read(written[0]) != expected:
+                raise OSError("their files differ from the driver's, as with another version of pyarrow")
+        except OSError as error:
+            log.warning("The executors could not write the release (%s), so the driver does.", _cause(error))
+            return False
+        for source, name in zip(written, names, strict=True):
+            folder.move(source, NEW + name)
+        return True
+
+    def _swap_in(self, contents: Contents, format: str, sent_ids: SentIds | None) -> None:
+        folder, sent = self._folder, None
+        if sent_ids is not None and self._spark is not None and "parts" in contents.manifest:
+            from dpspark.release.sent_table import SentTable
+
+            sent = SentTable(self._spark, sent_ids, contents)
+        self._stage(contents, format, sent)
         folder.write(NEW + MANIFEST, layout.encode_manifest(contents.manifest))
         if MANIFEST in folder.names():
             for name in layout.reserved_files(folder):
@@ -116,7 +147,7 @@ class Destination:
         if self._table is not None:
             note = {"name": self._table.name, "existed": self._table.exists()}
             folder.write(TABLE_NOTE, json.dumps(note).encode())
-            self._table.replace(contents.table)
+            self._table.replace(sent or contents.table)
         folder.move(NEW + MANIFEST, MANIFEST)
 
     def _recover(self) -> None:

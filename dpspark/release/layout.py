@@ -17,6 +17,8 @@ from dpspark.release.side_tables import SCHEMAS
 from dpspark.release.writers import csv_bytes, parquet_bytes
 
 FORMATS = ("parquet", "csv")
+ENDINGS = {"parquet": "PAR1", "csv": "\n"}
+"""The last bytes of every file of that format."""
 
 MANIFEST = "manifest.json"
 PARTS_FOLDER = "communities"
@@ -94,13 +96,11 @@ def format_in(folder: Folder, manifest: Manifest, prefix: str = "") -> str | Non
     return None
 
 
-def encode(contents: Contents, format: str) -> Iterator[tuple[str, bytes]]:
+def encode_parts(contents: Contents, format: str) -> Iterator[tuple[str, bytes]]:
     """One file at a time."""
     for name, rows in parts(contents.manifest, format).items():
         yield name, encode_table(contents.table.slice(rows.start, len(rows)), format)
         let_go()
-    for name, table in contents.side_tables.items():
-        yield side_file(name, format), encode_table(table, format)
 
 
 def encode_table(table: pa.Table, format: str) -> bytes:

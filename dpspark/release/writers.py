@@ -12,6 +12,7 @@ from dpspark.io.ids.mapped import let_go
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
+    from pyspark.sql.types import StructType
 
 ROWS_PER_BLOB = 2**18
 ROWS_PER_GROUP = 2**20
@@ -62,22 +63,27 @@ def csv_bytes(table: pa.Table) -> bytes:
     return bytes(sink.getvalue())
 
 
-def spark_frame(spark: SparkSession, table: pa.Table) -> DataFrame:
-    """A DataFrame that carries its rows with it, and so needs neither the input nor a setting changed."""
+def spark_schemas(schema: pa.Schema) -> tuple[pa.Schema, StructType]:
+    """The nearest types that Spark has, in Arrow's terms and in its own."""
     from pyspark.sql.pandas.types import from_arrow_type
     from pyspark.sql.types import StructField, StructType
 
-    fields = [pa.field(field.name, _SPARK_TYPES.get(field.type, field.type)) for field in table.schema]
-    table = table.cast(pa.schema(fields))
-    schema = StructType([StructField(field.name, from_arrow_type(field.type)) for field in fields])
+    fields = [pa.field(field.name, _SPARK_TYPES.get(field.type, field.type)) for field in schema]
+    return pa.schema(fields), StructType(
+        [StructField(each.name, from_arrow_type(each.type)) for each in fields]
+    )
+
+
+def spark_frame(spark: SparkSession, table: pa.Table) -> DataFrame:
+    """A DataFrame that carries its rows with it, and so needs neither the input nor a setting changed."""
+    arrow_schema, schema = spark_schemas(table.schema)
+    table = table.cast(arrow_schema)
     if not table.num_rows:
         return spark.createDataFrame([], schema)
     if int(spark.version.partition(".")[0]) >= 4:
         return spark.createDataFrame(table, schema)
 
     # Spark 3.5 takes no Arrow table. A nested function pickles by value, so executors need only pyarrow.
-    arrow_schema = table.schema
-
     def unpack(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for batch in batches:
             for blob in batch.column(0):

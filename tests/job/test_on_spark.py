@@ -6,13 +6,18 @@ import pyarrow as pa
 import pytest
 
 from dpspark.errors import DpsparkError, InputError, NotReadyError
+from dpspark.io import reading
+from dpspark.io.ids import sent
 from dpspark.job import flow
 from dpspark.methods.louvaindp import LouvainDP
 from dpspark.release import Release
+from dpspark.release import contents as stored
+from dpspark.release.folders.hadoop import HadoopFolder
 from dpspark.release.folders.local import LocalFolder
+from dpspark.release.sent_table import SentTable
 from tests.cluster.keys import CANARY, known_key, shown_in
 from tests.job.jobs import Keeps, run
-from tests.release.samples import contents, sample
+from tests.release.samples import contents, files_in, sample
 
 
 @pytest.fixture(scope="module")
@@ -82,6 +87,62 @@ def test_a_release_goes_wherever_hadoop_can_write(spark, tmp_path):
         assert names == ["communities", "manifest.json", "summary"]
     finally:
         spark.conf.unset(mount)
+
+
+@pytest.fixture
+def in_parts(spark, tmp_path, monkeypatch):
+    """Makes ten rows a large table. Gives a Hadoop URI of `tmp_path`, and what the driver has written."""
+    monkeypatch.setattr(stored, "MOST_ROWS_IN_ONE_FILE", 6)
+    monkeypatch.setattr(stored, "ROWS_PER_PART", 4)
+    monkeypatch.setattr(reading, "IDS_IN_A_PLAN_BYTES", 0)
+    for module in (reading, sent):
+        monkeypatch.setattr(module, "IDS_PER_SLICE", 4)
+    by_driver, write = [], HadoopFolder.write
+
+    def noted(folder, name, content):
+        by_driver.append(name)
+        write(folder, name, content)
+
+    monkeypatch.setattr(HadoopFolder, "write", noted)
+    mount = f"fs.viewfs.mounttable.{tmp_path.name.replace('_', '')}.link./lake"
+    spark.conf.set(mount, tmp_path.as_uri())
+    yield f"viewfs://{tmp_path.name.replace('_', '')}/lake", by_driver
+    spark.conf.unset(mount)
+
+
+def path_among(spark, id_of):
+    edges = spark.range(0, 9, 1, 1).selectExpr(f"{id_of('id')} AS src", f"{id_of('id + 1')} AS dst")
+    return {"edges": edges, "vertices": spark.range(0, 10, 1, 1).selectExpr(f"{id_of('id')} AS id")}
+
+
+@pytest.mark.parametrize(
+    ("format", "id_of"),
+    [("parquet", "concat('=é', {})".format), pytest.param("csv", "{} - 3".format, marks=pytest.mark.slow)],
+)
+def test_the_executors_write_a_large_table_as_the_driver_would(spark, in_parts, tmp_path, format, id_of):
+    lake, by_driver = in_parts
+    try:
+        release = run(**path_among(spark, id_of), output=f"{lake}/spark", format=format, output_table="large")
+        assert dict(spark.table("large").collect()) == release.to_dict()
+    finally:
+        spark.sql("DROP TABLE IF EXISTS large")
+    assert not [name for name in by_driver if "communities" in name]
+    release.write(tmp_path / "driver", format=format)
+    written = {name: file for name, file in files_in(tmp_path / "spark").items() if ".crc" not in name}
+    assert written == files_in(tmp_path / "driver")
+    assert f"communities/part-00002.{format}" in written
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("fault", ["'other bytes'", "string(raise_error('full'))"])
+def test_the_driver_writes_what_the_executors_could_not(spark, in_parts, monkeypatch, caplog, fault):
+    lake, by_driver = in_parts
+    files = SentTable.files
+    monkeypatch.setattr(SentTable, "files", lambda *given: files(*given).selectExpr(fault))
+    release = run(**path_among(spark, str), output=f"{lake}/spark")
+    assert "so the driver does" in caplog.text
+    assert len([name for name in by_driver if "communities" in name]) == 3
+    assert contents(Release.read(f"{lake}/spark")) == contents(release)
 
 
 def test_a_series_and_its_marker_live_wherever_hadoop_can_write(spark, graph, file_ledger, tmp_path):

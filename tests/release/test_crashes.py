@@ -181,9 +181,9 @@ class KeepsNoCopy(Destination):
 
 
 class ManifestFirst(Destination):
-    def _swap_in(self, contents, format):
+    def _swap_in(self, contents, format, sent_ids):
         self._folder.write(layout.MANIFEST, layout.encode_manifest(contents.manifest))
-        for name, content in layout.encode(contents, format):
+        for name, content in layout.encode_parts(contents, format):
             self._folder.write(name, content)
 
 

@@ -4,8 +4,8 @@ import bisect
 import re
 import unicodedata
 import uuid
-from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property, partial
+from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dpspark.errors import InputError
-from dpspark.io.arrow_arrays import Array, from_numpy, one_array, text_array
+from dpspark.io.arrow_arrays import Array, text_array
 from dpspark.io.ids import rules as id_rules
 from dpspark.io.ids.lookup import ABSENT, Places, integer_lookup, text_lookup
 from dpspark.io.ids.mapped import let_go
+from dpspark.io.ids.sent import SentIds
 
 FEW_IDS = 2**20
 
@@ -29,20 +30,11 @@ class Numbering:
         parts = [ids] if first_target is None else [ids[:first_target], ids[first_target:]]
         self.sides = [Side(part) for part in parts]
         self._name = uuid.uuid4().hex
-        # The lookup is larger than the ids, and quicker to build than to send to an executor.
-        self._fetch: Sequence[Callable[[], Array]] = [partial(one_array, ids)]
-        self.travelling_bytes: int = ids.nbytes
-        if ids.type == pa.int64() and len(ids) and first_target is None:
-            first, last = ids[0].as_py(), ids[-1].as_py()
-            if last - first + 1 == len(ids):
-                self.travel_by([partial(_consecutive, first, len(ids))])
-
-    def travel_by(self, fetch: Sequence[Callable[[], Array]]) -> None:
-        """These give the ids on an executor, a part each, and are pickled in their place."""
-        self._fetch, self.travelling_bytes = fetch, 0
+        self.sent = SentIds.if_consecutive(ids) if first_target is None else None
+        """Pickled in place of the ids. The lookup is larger than they, and quicker to build than to send."""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _received, (self._name, self._fetch, self.first_target)
+        return _received, (self._name, self.sent or self.ids, self.first_target)
 
     def has(self, token: str) -> bool:
         return any(side.has(token) for side in self.sides)
@@ -137,16 +129,12 @@ class Side:
 _last_received: dict[str, Numbering] = {}
 
 
-def _received(name: str, fetch: Sequence[Callable[[], Array]], first_target: int | None) -> Numbering:
+def _received(name: str, ids: SentIds | Array, first_target: int | None) -> Numbering:
     """Spark reuses its Python workers, so each builds the lookup once for all the tasks of a job."""
     if name not in _last_received:
         _last_received.clear()
-        _last_received[name] = Numbering(pa.concat_arrays([part() for part in fetch]), first_target)
+        _last_received[name] = Numbering(ids.whole() if isinstance(ids, SentIds) else ids, first_target)
     return _last_received[name]
-
-
-def _consecutive(first: int, count: int) -> Array:
-    return from_numpy(np.arange(count) + first)
 
 
 def _other_spellings(text: str) -> Iterator[str]:

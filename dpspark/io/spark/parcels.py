@@ -1,6 +1,6 @@
-"""Takes a large value from the driver to the executors, outside the plan and the tasks.
+"""Takes large values between the driver and the executors, outside the plan and the tasks.
 
-In a task its size would show in Spark's warnings, and in a plan it would not fit Spark Connect's message.
+In a task their size would show in Spark's warnings, and in a plan they would not fit Spark Connect's message.
 """
 
 from __future__ import annotations
@@ -9,12 +9,13 @@ import os
 import pickle
 import tempfile
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
 if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
+    from pyspark import RDD
+    from pyspark.sql import DataFrame, SparkSession
 
 Value = TypeVar("Value")
 
@@ -34,6 +35,23 @@ def parcel(spark: SparkSession, value: Value) -> Callable[[], Value]:
             pickle.dump(value, file, pickle.HIGHEST_PROTOCOL)
         spark.addArtifacts(path, file=True)
     return partial(_from_artifact, name)
+
+
+def raw_rows(frame: DataFrame) -> RDD[bytes]:
+    """A classic frame's one binary column. As rows, Spark would pickle it, at some 20 MB a second."""
+    from pyspark import RDD
+    from pyspark.serializers import NoOpSerializer
+
+    context: Any = frame.sparkSession.sparkContext
+    as_bytes = getattr(frame._jdf, "as")(context._jvm.org.apache.spark.sql.Encoders.BINARY())
+    return RDD(as_bytes.javaRDD(), context, NoOpSerializer())
+
+
+def fetched(frame: DataFrame) -> Iterator[bytes]:
+    """A frame's one binary column, a partition at a time."""
+    if is_classic(frame.sparkSession):
+        return raw_rows(frame).toLocalIterator(prefetchPartitions=True)
+    return (row[0] for row in frame.toLocalIterator())
 
 
 def _from_artifact(name: str) -> Any:

@@ -22,6 +22,7 @@ from dpspark.io.rows import well_formed
 from dpspark.io.source import Block, FrameSource, Request
 from dpspark.io.spark.errors import translated
 from dpspark.io.spark.frames import Batches, decoded, encoded
+from dpspark.io.spark.parcels import fetched
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
@@ -112,17 +113,17 @@ def _sorted_parts(found: DataFrame, cuts: Array, from_text: bool, name: str) -> 
         rows = (row for batch in batches for row in zip(*batch.to_pydict().values(), strict=True))
         for part, pieces in groupby(rows, key=lambda row: row[0]):
             ids = vertex_ids([decoded(piece)[0] for _, piece in pieces], False, name)
-            yield _row(part=part, ids=encoded([ids]))
+            yield _row(numbered=encoded([ids]) + part.to_bytes(4))
 
-    schema, count = "part long, ids binary", len(cuts)
-    gathered = found.mapInArrow(cut, schema).repartition(count, "part").sortWithinPartitions("part")
+    pieces, count = found.mapInArrow(cut, "part long, ids binary"), len(cuts)
+    gathered = pieces.repartition(count, "part").sortWithinPartitions("part")
     # The driver fetches one partition at a time. Before a shuffle, they are all sorted at once.
-    return gathered.mapInArrow(join, schema).repartition(count)
+    return gathered.mapInArrow(join, "numbered binary").repartition(count)
 
 
 def _in_order(parts: DataFrame) -> Iterator[Array]:
     with tempfile.TemporaryFile() as file:
-        places = sorted((part, file.tell(), file.write(ids)) for part, ids in parts.toLocalIterator())
+        places = sorted((bytes(part[-4:]), file.tell(), file.write(part)) for part in fetched(parts))
         for _, start, length in places:
             file.seek(start)
             yield decoded(file.read(length))[0]

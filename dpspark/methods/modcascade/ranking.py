@@ -10,7 +10,8 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
-from dpspark.arrays import Amounts, AnyInts, Floats, Ints, compacted, narrowed, run_starts, slices_of, tally
+from dpspark import kernels
+from dpspark.arrays import Amounts, AnyInts, Floats, Ints, run_starts, slices_of, tally
 from dpspark.privacy.measurements.rounds import Weights
 
 LEAST_WEIGHT = 0.25
@@ -44,12 +45,13 @@ class Ranking:
         grades = np.empty(len(noisy_degrees), dtype=np.uint16)
         for part in slices_of(len(grades)):
             grades[part] = _grades_of(noisy_degrees[part])
-        used, ranks = compacted(grades)
-        falling, sizes = _degrees_of(used).clip(0, highest), tally(ranks)
+        size_of = tally(grades)
+        used = np.flatnonzero(size_of)
+        falling, sizes = _degrees_of(used).clip(0, highest), size_of[used]
         likely = _likely_degrees(falling, sizes, 1 / min(max(noise_rate, 1e-12), 3))
         firsts = run_starts(likely)
         weights = Weights(likely[firsts], np.append(np.cumsum(sizes)[firsts] - sizes[firsts], len(grades)))
-        return cls(_positions(narrowed(ranks), sizes, random), weights)
+        return cls(_positions(grades, size_of, random), weights)
 
     @classmethod
     def in_turns(cls, one: Ranking, other: Ranking) -> Ranking:
@@ -138,12 +140,7 @@ def _positions(grades: AnyInts, sizes: Ints, random: np.random.Generator) -> Any
     for grade in np.flatnonzero(sizes > 1):
         random.shuffle(places[dealt[grade] : dealt[grade] + sizes[grade]])
     position_of = np.empty_like(places)
-    for part in slices_of(len(grades)):
-        counts = np.bincount(grades[part], minlength=len(sizes))
-        order = np.argsort(grades[part], kind="stable")
-        shifts = np.repeat(dealt - np.cumsum(counts) + counts, counts)
-        position_of[part][order] = places[shifts + np.arange(len(order))]
-        dealt += counts
+    kernels.positions.deal(places, dealt, grades, position_of)
     position_of.flags.writeable = False
     return position_of
 

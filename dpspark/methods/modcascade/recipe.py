@@ -94,7 +94,7 @@ class ModCascade(Method):
 
     def _scheduled(self, graph: PrivateGraph, first_target: int | None = None) -> Schedule:
         ordering, labelling = self.plan(graph.epsilon)
-        degrees = graph.measure(ORDER, NoisyDegrees(ordering.epsilon))
+        degrees = graph.measure(ORDER, NoisyDegrees(ordering.epsilon)).astype(np.float32)
         highest = math.inf if graph.has_masses else graph.vertex_count - 1
         ties = graph.random("ties")
         sides = [side for side in np.split(degrees, [first_target or 0]) if len(side)]

@@ -5,6 +5,7 @@ Where pairs have masses, these are what is counted and noised, and the results a
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import ClassVar
 
 import numpy as np
@@ -18,7 +19,7 @@ from dpspark.arrays import (
     Edges,
     Ints,
     Labels,
-    concatenate,
+    narrowed,
     pack,
     run_starts,
     unpack,
@@ -215,14 +216,18 @@ def histogram(
         return Keyed(bins.astype(np.int64) << 32, masses)
 
     def add_up(chunk: int, routed: Keyed) -> Ints:
+        """How many bytes a finished count takes, and then the counts."""
         bins, counts = unpack(routed.keys)
         first, end = first_bins[chunk : chunk + 2]
-        return finish(
-            chunk, _totals(bins - first, counts if routed.masses is None else routed.masses, end - first)
-        )
+        totals = _totals(bins - first, counts if routed.masses is None else routed.masses, end - first)
+        narrow = narrowed(finish(chunk, totals))
+        return np.append(narrow.itemsize, np.pad(narrow, (0, -len(narrow) % 4)).view(np.int64))
 
-    totals = concatenate(edges.map_chunks(count_block, first_bins << 32, add_up))
-    return totals if edges.unit_mass == 1 else totals / edges.unit_mass
+    results = edges.map_chunks(count_block, first_bins << 32, add_up)
+    finished = np.empty(bin_count, dtype=np.int64)
+    for (first, end), result in zip(pairwise(first_bins), results, strict=True):
+        finished[first:end] = result[1:].view(f"i{result[0]}")[: end - first]
+    return finished if edges.unit_mass == 1 else finished / edges.unit_mass
 
 
 def _counted(bins: AnyInts, fits_an_array: bool) -> tuple[Ints, Ints]:

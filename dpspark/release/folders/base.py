@@ -1,10 +1,14 @@
 """The few operations that a release needs of a file system."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING
 
 from dpspark.io.paths.credentials import without_credentials
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame
 
 
 class Folder(ABC):
@@ -44,6 +48,13 @@ class Folder(ABC):
         if content is None:
             raise FileNotFoundError(f"{source} is missing")
         self.write(target, content)
+
+    def write_lines(self, subfolder: str, lines: Callable[[], "DataFrame"], ending: str) -> list[str]:
+        """Has Spark's executors write a file for each partition, and names those in order.
+
+        They write none unless they can reach this folder.
+        """
+        return []
 
     def probe(self, scratch: str) -> None:
         """Fails unless files can be written here. `scratch` is a subfolder that is free to use."""

@@ -1,13 +1,14 @@
 """A folder on a Hadoop file system, reached through the JVM of a classic Spark session."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from py4j.protocol import Py4JJavaError
 from pyspark.errors import PySparkException
+from pyspark.sql import DataFrame
 
 from dpspark.errors import InputError
 from dpspark.io.spark.errors import CONNECTORS
@@ -57,6 +58,11 @@ class HadoopFolder(Folder):
             file.write_bytes(content)
             self._system.copyFromLocalFile(False, True, path, self._path(name))
 
+    def write_lines(self, subfolder: str, lines: Callable[[], DataFrame], ending: str) -> list[str]:
+        with self._as_os_errors():
+            lines().write.text(self._path(subfolder).toString(), compression="none", lineSep=ending)
+        return [f"{subfolder}/{name}" for name in self.names(subfolder) if name.startswith("part-")]
+
     def move(self, source: str, target: str) -> None:
         with self._as_os_errors():
             self._system.mkdirs(self._path(target).getParent())
@@ -85,4 +91,4 @@ class HadoopFolder(Folder):
             yield
         except (Py4JJavaError, PySparkException) as error:
             text = error.java_exception.toString() if isinstance(error, Py4JJavaError) else str(error)
-            raise OSError(text.partition("\n")[0].replace(self._as_typed, self.location)) from None
+            raise OSError(text.strip().partition("\n")[0].replace(self._as_typed, self.location)) from None
