@@ -3,7 +3,7 @@
 Usage: python benchmarks/loading.py [--rows N] [--repeats N] [CASE]...
 
 Imports are not timed, and the fastest repeat counts. Memory is the rise in a fresh process's peak.
-Exits with 1 if delimited text misses a target. Parquet has none: its bytes do not grow in step with its rows.
+Exits with 1 if a target is missed.
 """
 
 import argparse
@@ -137,7 +137,7 @@ def report(name: str, rows: int, repeats: int) -> bool:
         f"| {size / 2**20:.0f} MiB | {growth[0]:.1f} | {growth[1]:.1f} |",
         flush=True,
     )
-    return case.delimiter is None or (ours / bare <= MAX_TIMES_PYARROW and max(growth) <= MAX_GROWTH)
+    return max(growth) <= MAX_GROWTH and (case.delimiter is None or ours / bare <= MAX_TIMES_PYARROW)
 
 
 def main() -> None:

@@ -9,6 +9,7 @@ import json
 import shutil
 import tempfile
 from collections import defaultdict
+from contextlib import chdir
 from pathlib import Path
 
 import click
@@ -18,6 +19,7 @@ from speed_inputs import Graph
 from targets import Target, conclude
 
 CAP_SECONDS = 7200
+JOB = "jobs/detect.py"
 PARALLEL, ALONE, IDLE = "parallel, core-s", "in one task, s", "no task running, s"
 DRIVER = "driver's Python, MB"
 
@@ -29,8 +31,10 @@ def measure(graph: Graph, work: Path, root: Path = ROOT) -> dict[str, float]:
     settings = {"enabled": "true", "dir": scratch / "events", "compress": "false", "rolling.enabled": "false"}
     flags = [word for key, value in settings.items() for word in ("--conf", f"spark.eventLog.{key}={value}")]
     program, *arguments = ours("modcascade", graph, spark=True).writing_to(scratch / "output")
+    arguments = [root / JOB if word == ROOT / JOB else word for word in arguments]
     environment = spark_environment() | {"PYTHONPATH": str(root)}
-    timing = time_command([program, *flags, *arguments], CAP_SECONDS, environment)
+    with chdir(root):  # Spark's workers import from the working folder first.
+        timing = time_command([program, *flags, *arguments], CAP_SECONDS, environment)
     (log,) = (scratch / "events").glob("local-*")
     events = [json.loads(line) for line in log.read_text().splitlines()]
     log.replace(work / f"{graph.folder.name}.events")
@@ -100,6 +104,7 @@ def main(work: Path, before: Path | None, largest: int | None, text_ids: bool) -
         Target("driver's bytes for each vertex", (large[DRIVER] - medium[DRIVER]) / (10 - 2), 24),
     ]
     if before:
+        measure(Graph.generated(work, 1), work, before.resolve())  # It may compile its kernels.
         earlier = run("100M edges, before", Graph.generated(work, 100), before.resolve())
         targets.append(Target("time at 100M edges over before", large["seconds"] / earlier["seconds"], 1))
     if text_ids:

@@ -13,6 +13,12 @@ def use_key(key):
     Streams.fresh = lambda: Streams(key)
 
 
+def cut_tables_into_parts(rows):
+    from dpspark.release import contents
+
+    contents.MOST_ROWS_IN_ONE_FILE = contents.ROWS_PER_PART = rows
+
+
 def kill_the_driver(attempt, moving, *, before):
     """In that attempt of YARN's, kills the driver's JVM and Python as this file is moved into the release."""
     from dpspark.release.folders.hadoop import HadoopFolder

@@ -85,7 +85,7 @@ def test_a_standalone_cluster_runs_the_archive_and_survives_an_executor_killed_i
     endings = Counter((task["Task Info"]["Executor ID"], task["Task End Reason"]["Reason"]) for task in tasks)
     assert min(endings["0", "Success"], endings["1", "Success"]) >= 10, endings
     stages = [event["Stage Info"] for event in events if event["Event"] == "SparkListenerStageSubmitted"]
-    rounds = {stage["Stage ID"] for stage in stages if "PartitionPruningRDD" in str(stage["RDD Info"])}
+    rounds = {stage["Stage ID"] for stage in stages if stage["Stage Name"].startswith("runJob")}
     lost = {task["Stage ID"] for task in tasks if task["Task End Reason"]["Reason"] == "ExecutorLostFailure"}
     assert lost & rounds, (lost, rounds)
 

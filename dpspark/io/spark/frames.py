@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeVar
 
 import pyarrow as pa
 
@@ -126,10 +126,12 @@ def collect(
     return tables or list(produced(()))
 
 
-def encoded(columns: Sequence[Array]) -> bytes:
+def encoded(columns: Sequence[Array], compression: Literal["zstd"] | None = None) -> bytes:
     """Arrays travel serialised, since their type is not known beforehand and Spark lacks some of Arrow's."""
     sink, batch = pa.BufferOutputStream(), pa.RecordBatch.from_arrays(list(columns), [""] * len(columns))
-    with pa.ipc.new_stream(sink, batch.schema) as writer:
+    with pa.ipc.new_stream(
+        sink, batch.schema, options=pa.ipc.IpcWriteOptions(compression=compression)
+    ) as writer:
         writer.write_batch(batch)
     return bytes(sink.getvalue())
 

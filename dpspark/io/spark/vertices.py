@@ -113,7 +113,7 @@ def _sorted_parts(found: DataFrame, cuts: Array, from_text: bool, name: str) -> 
         rows = (row for batch in batches for row in zip(*batch.to_pydict().values(), strict=True))
         for part, pieces in groupby(rows, key=lambda row: row[0]):
             ids = vertex_ids([decoded(piece)[0] for _, piece in pieces], False, name)
-            yield _row(numbered=encoded([ids]) + part.to_bytes(4))
+            yield _row(numbered=encoded([ids], "zstd") + part.to_bytes(4))
 
     pieces, count = found.mapInArrow(cut, "part long, ids binary"), len(cuts)
     gathered = pieces.repartition(count, "part").sortWithinPartitions("part")

@@ -13,6 +13,7 @@ import pandas as pd
 import pytest
 
 import dpspark
+from dpspark.release import contents
 from tests.cluster.daemons import finish, running, spark_home, tail
 from tests.cluster.installs import ROOT, dependencies, jars, new_python
 from tests.cluster.keys import KEY, shown_in
@@ -142,24 +143,27 @@ def assert_published(spark, yarn, week, folder):
 
 
 def test_a_series_from_an_iceberg_table_to_a_catalog_table_outlives_killed_drivers(
-    spark, yarn, weekly, tmp_path
+    spark, yarn, weekly, tmp_path, monkeypatch
 ):
+    for name in ("MOST_ROWS_IN_ONE_FILE", "ROWS_PER_PART"):
+        monkeypatch.setattr(contents, name, 20)
     in_process(dpspark.Ledger(tmp_path / "ledger.db"), tmp_path, WEEKS)
     in_process(weekly.ledger, f"{yarn.hdfs.uri}/releases/districts", WEEKS[:1])
 
     # The first attempt has filled the table, so its answer is paid for. The second's is whole, and stays.
     job = weekly.submit(
         WEEKS[1],
-        "kill_the_driver(1, 'manifest.json', before=True)",
+        "cut_tables_into_parts(20); kill_the_driver(1, 'manifest.json', before=True)",
         "kill_the_driver(2, 'manifest.json', before=False)",
     )
     assert job.status == 0, job.log
     assert ["Writing the release" in log for log in job.attempts] == [True, True, False]
+    assert "so the driver does" not in "".join(job.attempts)
     assert "already published" in job.attempts[2]
     assert states(weekly.ledger).count("published") == 2
     assert account(weekly.ledger)["spent"] == 6
     manifest = assert_published(spark, yarn, WEEKS[1], tmp_path)
-    assert (manifest["unit"], manifest["chain_releases"]) == ("person", 2)
+    assert (manifest["unit"], manifest["chain_releases"], manifest["parts"]) == ("person", 2, 2)
 
 
 def test_the_scheduler_can_tell_a_refusal_from_a_failure_and_from_bad_usage(yarn, weekly):
