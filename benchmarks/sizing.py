@@ -75,9 +75,9 @@ def covered_seconds(sorted_spans: list[tuple[float, float]]) -> float:
     return total
 
 
-def serial_share(run: dict[str, float], smallest: dict[str, float]) -> float:
-    """Spark's start is the time in which no task of the smallest job runs."""
-    serial = run[ALONE] + run[IDLE] - smallest[IDLE]
+def serial_share(run: dict[str, float], start_seconds: float) -> float:
+    """Spark's start is taken to be the least time in which no task of a smaller job runs."""
+    serial = run[ALONE] + run[IDLE] - start_seconds
     return serial / (serial + run[PARALLEL])
 
 
@@ -99,9 +99,11 @@ def main(work: Path, before: Path | None, largest: int | None, text_ids: bool) -
         return figures
 
     small, medium, large = (run(f"{size}M edges", Graph.generated(work, size)) for size in (1, 20, 100))
+    # With few vertices, the peak is at a step whose memory hardly depends on them.
+    wide = run("20M edges, 50M vertices", Graph.generated(work, 20).with_vertices(50))
     targets = [
-        Target("serial share at 100M edges", serial_share(large, small), 0.05),
-        Target("driver's bytes for each vertex", (large[DRIVER] - medium[DRIVER]) / (10 - 2), 24),
+        Target("serial share at 100M edges", serial_share(large, min(small[IDLE], medium[IDLE])), 0.05),
+        Target("driver's bytes for each vertex", (wide[DRIVER] - large[DRIVER]) / (50 - 10), 24),
     ]
     if before:
         measure(Graph.generated(work, 1), work, before.resolve())  # It may compile its kernels.

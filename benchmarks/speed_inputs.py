@@ -56,6 +56,15 @@ class Graph:
             parquet.write_table(pa.table({"id": ids}), folder / "vertices")
         return cls(folder)
 
+    def with_vertices(self, millions: int) -> "Graph":
+        """The same edges, and more vertices that have none."""
+        folder = self.folder.with_name(f"{self.folder.name}-among-{millions}M")
+        if not folder.exists():
+            folder.mkdir()
+            (folder / "edges").symlink_to(self.folder / "edges")
+            parquet.write_table(pa.table({"id": np.arange(millions * 10**6)}), folder / "vertices")
+        return Graph(folder)
+
     @property
     def parquet(self) -> tuple[Path, Path]:
         return self.folder / "edges", self.folder / "vertices"

@@ -74,9 +74,13 @@ def check_run(method: Method, vertex_count: int, epsilon: float) -> None:
 
 
 def number_by_size(labels: Labels) -> Ints:
-    """Of two communities of one size, the one with the first vertex comes first."""
+    return ranks_by_size(labels)[labels]
+
+
+def ranks_by_size(labels: Labels) -> Ints:
+    """For each label. Of two communities of one size, the one with the first vertex comes first."""
     sizes = tally(labels)
     first_vertices = np.full(len(sizes), len(labels))
     for part in slices_of(len(labels)):
         np.minimum.at(first_vertices, labels[part], np.arange(part.start, part.stop))
-    return inverse(np.lexsort((first_vertices, -sizes))).astype(np.int64)[labels]
+    return inverse(np.lexsort((first_vertices, -sizes))).astype(np.int64)

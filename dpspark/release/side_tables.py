@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from dpspark.arrays import Ints, inverse, pack, unpack
+from dpspark.arrays import Ints, compacted, inverse, pack, unpack
 from dpspark.io.arrow_arrays import from_numpy, one_array, to_numpy
-from dpspark.methods.outcome import Outcome, number_by_size
+from dpspark.methods.outcome import Outcome, ranks_by_size
 
 if TYPE_CHECKING:
     from dpspark.methods.summary.links import Links
@@ -54,8 +54,7 @@ def _links(links: Links, communities: Ints) -> dict[str, pa.Table]:
     numbers, sizes = count_members(communities)
     ranks = np.arange(len(numbers))
     if len(numbers) and (numbers[-1] >= len(numbers) or (np.diff(sizes) >= 0).any()):
-        rows = np.searchsorted(numbers, communities)
-        ranks[rows] = number_by_size(rows)
+        ranks = ranks_by_size(compacted(communities)[1])
     own = (links.inside, links.inside_error, links.outside, links.outside_error)
     ends = np.sort(numbers[inverse(ranks)][np.stack([links.one, links.other])], axis=0)
     pairs = side_table("links", *ends, links.between, links.between_error)

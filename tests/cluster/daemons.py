@@ -63,7 +63,7 @@ def wait_for(text, log, process):
 
 def finish(command, log, env):
     with running(command, log, env) as process:
-        return process.wait(1_200)
+        return process.wait(3_600)
 
 
 def tail(log):

@@ -142,6 +142,7 @@ def places_of(in_process):
 def test_spark_connect(in_process, watched, ui_port, tmp_path):
     home, port = spark_home(), free_port()
     command = [home / "bin/spark-submit", "--master", "local[2]", *watched]
+    command += ["--conf", "spark.log.level=INFO"]  # The manual warns of DEBUG.
     command += ["--conf", "spark.connect.grpc.binding.address=127.0.0.1"]
     command += ["--conf", f"spark.connect.grpc.binding.port={port}"]
     command += ["--class", "org.apache.spark.sql.connect.service.SparkConnectServer", "spark-internal"]

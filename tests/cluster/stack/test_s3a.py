@@ -6,13 +6,14 @@ import pytest
 
 import dpspark
 from dpspark.errors import InputError
+from dpspark.release import contents
 from tests.cluster.stack.helpers import configured, stored
 from tests.release.samples import files_in
 from tests.support import planted_pairs
 
 
 def test_partitioned_parquet_is_read_and_a_release_is_published_overwritten_and_continued(
-    spark, bucket, tmp_path
+    spark, bucket, tmp_path, monkeypatch, caplog
 ):
     rows = [{"src": u, "dst": v, "week": week} for week in (1, 2) for u, v in planted_pairs(seed=week)]
     pq.write_to_dataset(pa.Table.from_pylist(rows), tmp_path / "lake/edges", partition_cols=["week"])
@@ -36,7 +37,11 @@ def test_partitioned_parquet_is_read_and_a_release_is_published_overwritten_and_
     with pytest.raises(InputError, match="already holds a release"):
         on_both(1, "first")
     on_both(1, "first", overwrite=True, format="csv")
+    for name in ("MOST_ROWS_IN_ONE_FILE", "ROWS_PER_PART"):
+        monkeypatch.setattr(contents, name, 50)
     on_both(2, "second", continue_from="first")
+    assert "communities/part-00002.parquet" in stored(bucket, "second")
+    assert "so the driver does" not in caplog.text
 
 
 @pytest.mark.parametrize("place", ["edges", "output"])
