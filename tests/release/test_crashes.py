@@ -170,7 +170,9 @@ def stop_everywhere(make_folder, old_format, new_format, disk_full, kind=Destina
 @pytest.mark.parametrize(
     "formats", [(None, "parquet"), ("parquet", "parquet"), ("csv", "parquet"), ("parquet", "csv")]
 )
-@pytest.mark.parametrize("system", [ObjectStore, Disk, DiskWithoutLinks])
+@pytest.mark.parametrize(
+    "system", [ObjectStore, Disk, pytest.param(DiskWithoutLinks, marks=pytest.mark.slow)]
+)
 def test_no_stop_leaves_a_mix_or_loses_the_earlier_release(tmp_path, system, formats, disk_full):
     assert stop_everywhere(lambda name: system(tmp_path / name), *formats, disk_full) >= 4
 
