@@ -21,6 +21,14 @@ from tests.release.samples import files_in
 pytestmark = [pytest.mark.slow, pytest.mark.spark]
 
 DRIVER = ROOT / "tests/cluster/driver.py"
+WITHOUT_NETWORK_FRAMES = """
+appender.console.type = Console
+appender.console.name = console
+rootLogger.level = info
+rootLogger.appenderRef.console.ref = console
+logger.frames.name = org.sparkproject.connect.grpc.netty
+logger.frames.level = info
+"""
 
 
 @pytest.fixture
@@ -142,7 +150,8 @@ def places_of(in_process):
 def test_spark_connect(in_process, watched, ui_port, tmp_path):
     home, port = spark_home(), free_port()
     command = [home / "bin/spark-submit", "--master", "local[2]", *watched]
-    command += ["--conf", "spark.log.level=INFO"]  # The manual warns of DEBUG.
+    (tmp_path / "log4j2.properties").write_text(WITHOUT_NETWORK_FRAMES)
+    command += ["--driver-java-options", f"-Dlog4j2.configurationFile={tmp_path}/log4j2.properties"]
     command += ["--conf", "spark.connect.grpc.binding.address=127.0.0.1"]
     command += ["--conf", f"spark.connect.grpc.binding.port={port}"]
     command += ["--class", "org.apache.spark.sql.connect.service.SparkConnectServer", "spark-internal"]
