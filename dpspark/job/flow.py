@@ -30,6 +30,7 @@ from dpspark.release.contents import Contents
 from dpspark.release.destination import Destination
 
 if TYPE_CHECKING:
+    from dpspark.io.ids.sent import SentIds
     from dpspark.privacy.ledger.runs import LedgerRun
 
 
@@ -115,13 +116,15 @@ def _conclude(
     answer: tuple[Vertices, Contents] | NoisyRefusalError,
 ) -> tuple[Vertices, Contents]:
     """All endings take one way through the ledger, or a failure on that way would tell which it was."""
-    vertices, contents = (None, None) if isinstance(answer, NoisyRefusalError) else answer
+    sent_ids, contents = (
+        (None, None) if isinstance(answer, NoisyRefusalError) else (answer[0].sent, answer[1])
+    )
     withheld = False
     if contents is not None:
         withheld = job.on_noise == "fail" and contents.manifest["quality"]["verdict"] == NOISE
         if entry is not None:
             contents = replace(contents, manifest=entry.signed(contents.manifest))
-    _publish(job, entry, None if withheld else destination, contents, vertices, withheld)
+    _publish(job, entry, None if withheld else destination, contents, sent_ids, withheld)
     if isinstance(answer, NoisyRefusalError):
         raise answer
     assert contents is not None
@@ -135,15 +138,15 @@ def _publish(
     entry: LedgerRun | None,
     destination: Destination | None,
     contents: Contents | None,
-    vertices: Vertices | None,
+    sent_ids: SentIds | None,
     withheld: bool,
 ) -> None:
     manifest = None if contents is None else contents.manifest
     try:
         with nullcontext() if entry is None else entry.publishing(manifest, withheld=withheld):
-            if destination is not None and contents is not None and vertices is not None:
+            if destination is not None and contents is not None:
                 log.info("Writing the release")
-                destination.publish(contents, job.format, vertices.sent)
+                destination.publish(contents, job.format, sent_ids)
     except LostLockError:
         if entry is None or destination is None or contents is None:
             raise

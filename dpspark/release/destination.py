@@ -108,8 +108,8 @@ class Destination:
         if sent is None or not self._staged_by_executors(contents, format, sent):
             for name, content in layout.encode_parts(contents, format):
                 self._folder.write(NEW + name, content)
-        for name, table in contents.side_tables.items():
-            self._folder.write(NEW + layout.side_file(name, format), layout.encode_table(table, format))
+        for name, content in layout.encode_side_tables(contents, format):
+            self._folder.write(NEW + name, content)
 
     def _staged_by_executors(self, contents: Contents, format: str, sent: SentTable) -> bool:
         """Spark's writer of text is its only one that takes bytes as they are, so one part is checked."""

@@ -103,6 +103,11 @@ def encode_parts(contents: Contents, format: str) -> Iterator[tuple[str, bytes]]
         let_go()
 
 
+def encode_side_tables(contents: Contents, format: str) -> Iterator[tuple[str, bytes]]:
+    for name, table in contents.side_tables.items():
+        yield side_file(name, format), encode_table(table, format)
+
+
 def encode_table(table: pa.Table, format: str) -> bytes:
     return parquet_bytes(table) if format == "parquet" else csv_bytes(table)
 

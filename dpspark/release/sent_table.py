@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import pyarrow as pa
@@ -23,18 +23,21 @@ if TYPE_CHECKING:
 
 
 class SentTable:
-    """Making one sends the communities out, so the ledger must have marked the run as seen."""
+    """Its first use sends the communities out, so the ledger must have marked the run as seen."""
 
     def __init__(self, spark: SparkSession, ids: SentIds, contents: Contents) -> None:
-        table, self._spark = contents.table, spark
-        self._schema = table.schema
-        self._parts = [
-            partial(_joined, table.schema, ids, rows, parcel(spark, _beside_ids(table, rows)))
-            for rows in layout.parts(contents.manifest, layout.FORMATS[0]).values()
+        self._spark, self._ids, self._contents = spark, ids, contents
+
+    @cached_property
+    def _parts(self) -> list[Callable[[], pa.Table]]:
+        table = self._contents.table
+        return [
+            partial(_joined, table.schema, self._ids, rows, parcel(self._spark, _beside_ids(table, rows)))
+            for rows in layout.parts(self._contents.manifest, layout.FORMATS[0]).values()
         ]
 
     def rows(self) -> DataFrame:
-        arrow_schema, schema = spark_schemas(self._schema)
+        arrow_schema, schema = spark_schemas(self._contents.table.schema)
         return self._frame(lambda part: part.cast(arrow_schema).to_batches(ROWS_PER_BLOB), schema)
 
     def files(self, format: str) -> DataFrame:
@@ -64,8 +67,7 @@ def _beside_ids(table: pa.Table, rows: range) -> list[Array]:
     """Copies, since a slice would be pickled with the whole of its buffer."""
     columns = [one_array(column) for column in table.slice(rows.start, len(rows)).columns[1:]]
     return [
-        from_numpy(narrowed(to_numpy(column))) if column.type == pa.int64() else pa.concat_arrays([column])
-        for column in columns
+        from_numpy(narrowed(to_numpy(column))) if column.type == pa.int64() else column for column in columns
     ]
 
 

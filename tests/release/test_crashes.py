@@ -185,7 +185,10 @@ class KeepsNoCopy(Destination):
 class ManifestFirst(Destination):
     def _swap_in(self, contents, format, sent_ids):
         self._folder.write(layout.MANIFEST, layout.encode_manifest(contents.manifest))
-        for name, content in layout.encode_parts(contents, format):
+        for name, content in [
+            *layout.encode_parts(contents, format),
+            *layout.encode_side_tables(contents, format),
+        ]:
             self._folder.write(name, content)
 
 

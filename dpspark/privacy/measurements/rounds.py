@@ -16,7 +16,7 @@ MOST_CHUNKS = 2**15
 EQUAL_ROUNDS = 64
 """Fewer lose more than .01 of modularity on sparse graphs."""
 GROWTH = 0.15
-"""A round is at most this share of all before it, so that the early vertices lose few of their few votes."""
+"""A round is at most this share of all before it, or of a head, so early vertices lose few of their votes."""
 
 
 @dataclass(frozen=True)
